@@ -19,7 +19,7 @@ from tests.support.processes import CLI, ROOT
 
 DATA = ROOT.parent / "shared" / "data"
 PATHS = (DATA / "trend", DATA / "rates" / "clean" / "usd_libor_3m.csv")
-REPEATS = 5
+REPEATS = 9
 
 
 def run(folder):

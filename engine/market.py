@@ -25,6 +25,7 @@ T = TypeVar("T")
 Series = tuple[list[dt.date], list[Any]]
 
 _NO_SERIES: Series = ([], [])
+_NO_KEYS: dict[Key, Series] = {}
 _NO_WEIGHTS = Panel(1)
 _BOND_PRICES = "bond-prices"
 
@@ -60,7 +61,7 @@ class Market:
 
     def latest(self, kind: type[F], key: Key, day: dt.date) -> F | None:
         """The fact dated `day`, or else the latest earlier one."""
-        days, facts = self._find(kind, key)
+        days, facts = self._series.get(kind, _NO_KEYS).get(key, _NO_SERIES)  # `_find`, inlined.
         position = bisect_right(days, day)
         return facts[position - 1] if position else None
 
@@ -187,13 +188,19 @@ class Market:
         return market
 
     def _load(self, facts: Iterable[AnyFact]) -> None:
-        """As `put` would, but a day's weights at a time: they are most of a basket's inputs."""
+        """As `put` would into an empty market, but a series or a day's weights at a time."""
         weights: dict[tuple[str, dt.date], dict[str, float]] = defaultdict(dict)
+        listed: dict[tuple[type[Fact], Key], dict[dt.date, Fact]] = defaultdict(dict)
         for fact in facts:
             if type(fact) is Weight:
                 weights[fact.index, fact.date][fact.component] = fact.weight
-            else:
+            elif type(fact) is BondPrice:
                 self.put(fact)
+            else:
+                listed[type(fact), fact.key][fact.day] = fact
+        for (kind, key), by_day in listed.items():
+            days = sorted(by_day)
+            self._series.setdefault(kind, {})[key] = days, [by_day[day] for day in days]
         for (index, day), row in weights.items():
             self._weights_of(index).put_row(day, row)
 
@@ -208,8 +215,7 @@ class Market:
                 yield from facts
 
     def _find(self, kind: type[Fact], key: Key) -> Series:
-        all_series = self._series.get(kind)
-        return all_series.get(key, _NO_SERIES) if all_series else _NO_SERIES
+        return self._series.get(kind, _NO_KEYS).get(key, _NO_SERIES)
 
     def _one_calendar(self, name: str) -> Calendar:
         holidays = self.holidays[name] if name in self.holidays else built_in_holidays(name)

@@ -5,19 +5,17 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
-from engine.calendars import calendar_parts
 from engine.families import calculator_for
 from engine.family import MissingInputError, NoLevel, Step
 from engine.history import close_of, history
 from engine.market import Market
-from indexstream.files import ReadOptions, read_inputs
+from indexstream.files import FoundFacts, ReadOptions
 from indexstream.progress import note, track
 from schemas.audit import State
 from schemas.base import IndexstreamError
 from schemas.definitions import AnyDefinition
 from schemas.explanation import ExplainedClose, explain_first_day
-from schemas.facts import CalendarDay, Trade
-from schemas.inputs import AnyFact, Sourced
+from schemas.facts import CalendarDay
 from schemas.outputs import Close
 
 AnyPath = str | os.PathLike[str]
@@ -25,28 +23,6 @@ AnyPath = str | os.PathLike[str]
 MAX_DECIMALS = 20
 _MAX_WARNINGS = 10
 _MAX_NAMED = 5
-
-
-def read_facts(
-    paths: Sequence[AnyPath], options: ReadOptions, subjects: Collection[str]
-) -> tuple[list[AnyFact], list[str], set[str]]:
-    """The facts on `subjects`, their origins, and the other subjects that the files hold."""
-    facts, origins, others = [], [], set()
-    for record, origin in read_inputs(map(Path, paths), options):
-        if isinstance(record, Trade):
-            continue
-        if (subject := record.subject) in subjects:
-            facts.append(record)
-            origins.append(origin)
-        elif subject not in others:
-            others.add(subject)
-            if isinstance(record, CalendarDay):
-                # A misspelt name would otherwise drop a holiday without a word.
-                try:
-                    calendar_parts(record.calendar)
-                except IndexstreamError as error:
-                    raise IndexstreamError(f"{origin}: {error}") from None
-    return facts, origins, others
 
 
 class Calculation:
@@ -61,13 +37,13 @@ class Calculation:
         self._warn = warn
         self._calculator = calculator_for(definition)
         subjects = set(self._calculator.subjects())
-        self._facts, self._origins, others = read_facts(paths, options, subjects)
-        if all(isinstance(fact, CalendarDay) for fact in self._facts):
+        self._found = FoundFacts(map(Path, paths), options, subjects)
+        if all(isinstance(fact, CalendarDay) for fact in self._found.facts):
             raise IndexstreamError(
                 f"found no input for {definition.id}: it reads {_some(subjects)}, "
-                f"and the files hold {_some(others) or 'no dated input'}"
+                f"and the files hold {_some(self._found.other_subjects) or 'no dated input'}"
             )
-        self._market = Market(self._facts)
+        self._market = Market(self._found.facts)
 
     def closes(
         self, start: dt.date | None, end: dt.date | None, decimals: int | None
@@ -109,7 +85,7 @@ class Calculation:
             explanation = explain_first_day(definition, day, outcome.state.level)
         else:
             explanation = self._calculator.explain(before, day, market)
-        origins = self._origins_of(explanation.inputs)
+        origins = self._found.origins_of(explanation.inputs)
         return ExplainedClose(close_of(definition, outcome), explanation, origins)
 
     def _history(
@@ -126,7 +102,7 @@ class Calculation:
             raise MissingInputError(f"{error}{self._late_start_hint()}") from None
 
     def _late_start_hint(self) -> str:
-        begin = min(fact.day for fact in self._facts if not isinstance(fact, CalendarDay))
+        begin = min(fact.day for fact in self._found.facts if not isinstance(fact, CalendarDay))
         if begin <= self.definition.first_day:
             return ""
         return (
@@ -166,18 +142,10 @@ class Calculation:
 
     def _report_suspects(self, steps: Sequence[Step]) -> None:
         messages = {suspect.fact: suspect.message for step in steps for suspect in step.suspects}
-        for each in self._origins_of(list(messages)[:_MAX_WARNINGS]):
+        for each in self._found.origins_of(list(messages)[:_MAX_WARNINGS]):
             self._warn(f"{each.origin}: suspect input, used as given: {messages[each.fact]}")
         if len(messages) > _MAX_WARNINGS:
             self._warn(f"{len(messages) - _MAX_WARNINGS:,} more inputs are suspect")
-
-    def _origins_of(self, facts: Sequence[AnyFact]) -> tuple[Sourced, ...]:
-        if not facts:
-            return ()
-        wanted = set(facts)
-        pairs = zip(self._facts, self._origins, strict=True)
-        found = {fact: origin for fact, origin in pairs if fact in wanted}
-        return tuple(Sourced(fact, found[fact]) for fact in facts if fact in found)
 
 
 def _some(subjects: Collection[str]) -> str:

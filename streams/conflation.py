@@ -1,6 +1,5 @@
 """The hot path: from price messages to each instrument's newest trade in each second."""
 
-import datetime as dt
 from bisect import bisect_right
 from itertools import chain
 from math import ceil
@@ -15,7 +14,7 @@ from schemas.journal import Trades
 from streams.decoding import EARLIEST, LATEST, MAX_LEAD_SECONDS, MAX_MESSAGE_BYTES
 
 _decode = msgspec.json.Decoder(Trade | list[Trade]).decode
-_time, _instrument, _price = attrgetter("time"), attrgetter("instrument"), attrgetter("price")
+_time = attrgetter("time")
 
 
 def decode_sound_prices(values: list[bytes], now: float | None) -> list[Trade] | None:
@@ -57,7 +56,8 @@ class Conflator:
             if run[0].time < self._newest:
                 # Producers' batches overlap in time, so what is held may be the newer.
                 run = [each for each in run if each.time >= held.get(each.instrument, each).time]
-            held.update(zip(map(_instrument, run), run, strict=True))
+            for trade in run:  # Twice as fast as `update` from `zip`.
+                held[trade.instrument] = trade
             start = end
         if trades:
             self._newest = max(self._newest, trades[-1].time)
@@ -67,8 +67,8 @@ class Conflator:
             Trades(
                 second,
                 list(newest),
-                list(map(dt.datetime.timestamp, map(_time, newest.values()))),
-                list(map(_price, newest.values())),
+                [trade.time.timestamp() for trade in newest.values()],
+                [trade.price for trade in newest.values()],
             )
             for second, newest in sorted(self._seconds.items())
         ]

@@ -13,11 +13,10 @@ from engine.bonds.timetable import Timetable
 from engine.families import calculator_for
 from engine.holiday_rules import FIRST_YEAR, LAST_YEAR
 from engine.market import Market
-from indexstream.calculation import read_facts
 from indexstream.catalogue import add_definition_flag, find_definition
 from indexstream.commands.file_arguments import add_paths, iso_date
 from indexstream.delivery.tables import cell
-from indexstream.files import read_options
+from indexstream.files import FoundFacts, read_options
 from indexstream.progress import note
 from schemas.base import IndexstreamError
 from schemas.bonds import BillDefinition
@@ -48,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not FIRST_YEAR <= arguments.date.year <= LAST_YEAR:
         raise IndexstreamError(f"holidays are known from {FIRST_YEAR} to {LAST_YEAR} only")
     subjects = set(calculator.subjects())
-    market = Market(read_facts(arguments.paths, read_options(arguments), subjects)[0])
+    market = Market(FoundFacts(arguments.paths, read_options(arguments), subjects).facts)
     chosen = calculator.composition_for(arguments.date, market)
     for step in chosen.loosening_steps:
         note(f"loosened {step}")

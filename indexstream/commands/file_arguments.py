@@ -7,9 +7,9 @@ from pathlib import Path
 
 from engine.holiday_rules import FIRST_YEAR, LAST_YEAR
 from engine.market import Market
-from indexstream.calculation import Calculation, read_facts
+from indexstream.calculation import Calculation
 from indexstream.catalogue import add_definition_flag, find_definition
-from indexstream.files import add_read_flags, read_options
+from indexstream.files import FoundFacts, add_read_flags, read_options
 from schemas.base import IndexstreamError
 
 
@@ -62,4 +62,4 @@ def market_for_range(arguments: argparse.Namespace, subjects: Collection[str]) -
         raise IndexstreamError(f"holidays are known from {FIRST_YEAR} to {LAST_YEAR} only")
     if not arguments.paths:
         return Market()
-    return Market(read_facts(arguments.paths, read_options(arguments), subjects)[0])
+    return Market(FoundFacts(arguments.paths, read_options(arguments), subjects).facts)

@@ -25,17 +25,22 @@ SIMULATION_MANIFEST = ".simulated"
 def read_inputs(
     paths: Iterable[Path | str], options: ReadOptions = DEFAULT_OPTIONS
 ) -> Iterator[tuple[Record, str]]:
-    """Each record with its origin, such as "sofr.csv line 12", and each fact only once.
+    """Each record with its origin, such as "sofr.csv line 12"."""
+    for batch in read_batches(paths, options):
+        prefix = batch.prefix
+        yield from zip(batch.records, (f"{prefix} {line}" for line in batch.lines), strict=True)
 
-    Every file is read and checked before the first record comes, so a bad file has no effect.
+
+def read_batches(paths: Iterable[Path | str], options: ReadOptions) -> Iterator[Batch]:
+    """Each table, oldest first, and each fact only once.
+
+    Every file is read and checked before the first batch comes, so a bad file has no effect.
     """
     batches = _read_all(list(map(Path, paths)), options)
     drop_duplicates(batches, options)
     batches.reverse()
     while batches:
-        batch = _oldest_first(batches.pop())
-        prefix = batch.prefix
-        yield from zip(batch.records, (f"{prefix} {line}" for line in batch.lines), strict=True)
+        yield _oldest_first(batches.pop())
 
 
 def read_levels(path: Path | str, options: ReadOptions = DEFAULT_OPTIONS) -> dict[dt.date, Decimal]:

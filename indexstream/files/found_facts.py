@@ -1,0 +1,60 @@
+"""The facts that files hold on some subjects, and where each stands."""
+
+from collections.abc import Collection, Iterable, Sequence
+from itertools import compress
+from pathlib import Path
+from typing import cast
+
+from engine.calendars import calendar_parts
+from indexstream.files.grids import Batch
+from indexstream.files.options import ReadOptions
+from indexstream.files.reading import read_batches
+from schemas.base import IndexstreamError
+from schemas.facts import CalendarDay, Trade
+from schemas.inputs import AnyFact, Sourced
+
+
+class FoundFacts:
+    def __init__(
+        self, paths: Iterable[Path | str], options: ReadOptions, subjects: Collection[str]
+    ) -> None:
+        self.facts: list[AnyFact] = []
+        #: The subjects that the files hold and nobody asked for.
+        self.other_subjects: set[str] = set()
+        self._batches: list[Batch] = []
+        for batch in read_batches(paths, options):
+            if batch.records and not isinstance(batch.records[0], Trade):
+                self._take(batch, subjects)
+
+    def origins_of(self, facts: Sequence[AnyFact]) -> tuple[Sourced, ...]:
+        if not facts:
+            return ()
+        wanted = set(facts)
+        found = {
+            record: batch.origin(position)
+            for batch in self._batches
+            for position, record in enumerate(batch.records)
+            if record in wanted
+        }
+        return tuple(Sourced(fact, found[fact]) for fact in facts if fact in found)
+
+    def _take(self, batch: Batch, subjects: Collection[str]) -> None:
+        if isinstance(batch.records[0], CalendarDay):
+            _require_known_calendars(batch)
+        held = [fact.subject for fact in cast("list[AnyFact]", batch.records)]
+        if others := set(held).difference(subjects):
+            self.other_subjects |= others
+            kept = [subject not in others for subject in held]
+            lines, records = compress(batch.lines, kept), compress(batch.records, kept)
+            batch = Batch(batch.prefix, list(lines), list(records))
+        self._batches.append(batch)
+        self.facts += cast("list[AnyFact]", batch.records)
+
+
+def _require_known_calendars(batch: Batch) -> None:
+    """A misspelt name would otherwise drop a holiday without a word."""
+    for position, day in enumerate(cast("list[CalendarDay]", batch.records)):
+        try:
+            calendar_parts(day.calendar)
+        except IndexstreamError as error:
+            raise IndexstreamError(f"{batch.origin(position)}: {error}") from None
