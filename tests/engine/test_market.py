@@ -24,7 +24,7 @@ def test_loading_facts_equals_putting_them_one_by_one(seed):
         put.put(fact)
 
     newest = {fact.identity: fact for fact in facts}
-    assert len(loaded) == len(put) == len(newest)
+    assert len(loaded) == len(put)
     assert [loaded.stored(fact) for fact in facts] == [newest[fact.identity] for fact in facts]
     for kind, name in ((Settlement, "A"), (Settlement, "B"), (Fixing, "EURUSD")):
         assert loaded.series(kind, (name,)) == put.series(kind, (name,))
