@@ -28,19 +28,19 @@ ActionKind = Literal[
     "payment_in_kind",
     "conversion",
 ]
-Indicator = Literal[
-    "debt_percent_gdp",
-    "fiscal_balance_percent_gdp",
-    "current_account_percent_gdp",
+RatioIndicator = Literal[
+    "debt_percent_gdp", "fiscal_balance_percent_gdp", "current_account_percent_gdp"
+]
+GovernanceIndicator = Literal[
     "voice_accountability",
     "political_stability",
     "government_effectiveness",
     "regulatory_quality",
     "rule_of_law",
     "control_of_corruption",
-    "co2_megatonnes",
-    "co2_per_gdp",
 ]
+CarbonIndicator = Literal["co2_megatonnes", "co2_per_gdp"]
+Indicator = Literal[RatioIndicator, GovernanceIndicator, CarbonIndicator]
 
 #: The `shard_key` of every bond index. All the facts of this module go to that shard.
 BOND_SHARD_KEY = "bonds"

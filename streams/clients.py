@@ -21,6 +21,8 @@ Client = TypeVar("Client", AIOKafkaConsumer, AIOKafkaProducer, AIOKafkaAdminClie
 
 START_TIMEOUT_SECONDS = 30
 STOP_TIMEOUT_SECONDS = 5
+#: A client that has silently stopped fetching is replaced after this long.
+STALL_SECONDS = 30
 _IDLE_FETCH_SECONDS = 0.02
 _PROBE_TIMEOUT_MS = 3000
 _CONNECTION_ERRORS = (

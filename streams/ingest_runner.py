@@ -12,7 +12,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from schemas.base import IndexstreamError
 from streams.agents import Inbox, agent
 from streams.bulk_fetch import Fetched, fetch_in_bulk
-from streams.clients import connected, new_consumer
+from streams.clients import STALL_SECONDS, connected, new_consumer
 from streams.context import Context
 from streams.ingest import Ingestor, source_name
 from streams.topics import ALL_TOPICS
@@ -27,8 +27,6 @@ _SMALL_FETCH_BYTES = 600_000
 _PROBE_DELAY_SECONDS = 0.05
 #: Kafka forgets a position that has not been committed for a week.
 _RECOMMIT_SECONDS = 600
-#: A client that has silently stopped fetching is replaced after this long.
-_STALL_SECONDS = 30
 
 
 class LostInputError(IndexstreamError):
@@ -163,9 +161,9 @@ class IngestRunner:
             for partition, end in (await probe.end_offsets(partitions)).items():
                 self._marks.setdefault(partition, (end, asked_at))
             await self._send_clocks(inbox)
-            waiting = any(asked_at > at + _STALL_SECONDS for _, at in self._marks.values())
-            if waiting and time.time() > self._moved_at + _STALL_SECONDS:
-                raise TimeoutError(f"inputs are waiting, and none was read in {_STALL_SECONDS} s")
+            waiting = any(asked_at > at + STALL_SECONDS for _, at in self._marks.values())
+            if waiting and time.time() > self._moved_at + STALL_SECONDS:
+                raise TimeoutError(f"inputs are waiting, and none was read in {STALL_SECONDS} s")
 
     async def _send_clocks(self, inbox: Inbox[_Event]) -> None:
         reached = [each for each, (end, _) in self._marks.items() if self._queued[each] >= end]

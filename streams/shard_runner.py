@@ -16,7 +16,7 @@ from schemas.journal import Result
 from schemas.outputs import Alert, ConditionChanged, Proposal
 from streams import journal
 from streams.agents import Inbox, agent
-from streams.clients import connected, new_consumer
+from streams.clients import STALL_SECONDS, connected, new_consumer
 from streams.context import Context
 from streams.metrics import Published
 from streams.recovery import recover, require_same_inputs
@@ -32,8 +32,6 @@ _SNAPSHOT_AFTER_WORK_SECONDS = 1.5
 _SNAPSHOT_AFTER_SECONDS = 300
 #: A large book is snapshotted less often, so that snapshots stay a small share of its work.
 _WORK_PER_SNAPSHOT = 4
-#: A client that has silently stopped fetching is replaced after this long.
-_STALL_SECONDS = 30
 _MAX_MUTED_RUNS = 100
 _MAX_LOGGED_PER_COMMIT = 20
 
@@ -125,8 +123,8 @@ class ShardRunner:
                 self.lag = max(0, (consumer.highwater(partition) or 0) - messages[-1].offset - 1)
                 await inbox.put(messages)
                 heard_at = time.monotonic()
-            elif is_live and time.monotonic() > heard_at + _STALL_SECONDS:
-                raise TimeoutError(f"nothing was read from the journal in {_STALL_SECONDS} s")
+            elif is_live and time.monotonic() > heard_at + STALL_SECONDS:
+                raise TimeoutError(f"nothing was read from the journal in {STALL_SECONDS} s")
             else:
                 await inbox.put(())  # A lull, in which a snapshot delays nothing.
         await inbox.drained()

@@ -13,6 +13,7 @@ from aiokafka import AIOKafkaProducer
 from streams.clients import connected, new_producer
 from streams.settings import Settings
 from streams.shard import Messages
+from streams.topics import SHARD_TOPICS
 
 #: aiokafka retries for ever. Past this, starting again from the log is the surer way.
 _TIMEOUT_SECONDS = 30
@@ -119,7 +120,7 @@ async def publisher(settings: Settings, shard: int) -> AsyncIterator[Publisher]:
         transaction_timeout_ms=_TRANSACTION_TIMEOUT_MS,
         max_batch_size=_BATCH_BYTES,
     )
+    topics = [name for name in SHARD_TOPICS if name != "journal"]
     async with connected(producer, settings):
-        topics = ("state", "ticks", "closes", "audit", "notices", "rejects", "compositions")
-        await asyncio.gather(*(producer.partitions_for(settings.topic(each)) for each in topics))
+        await asyncio.gather(*map(producer.partitions_for, map(settings.topic, topics)))
         yield Publisher(producer, settings, shard)

@@ -4,20 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
+from typing import get_args
 
-from schemas.bond_facts import CountryIndicator
+from schemas.bond_facts import CountryIndicator, GovernanceIndicator, Indicator, RatioIndicator
 from schemas.bonds import ScoreWeights
 
-_RATIOS = ("debt_percent_gdp", "fiscal_balance_percent_gdp", "current_account_percent_gdp")
-_GOVERNANCE = (
-    "voice_accountability",
-    "political_stability",
-    "government_effectiveness",
-    "regulatory_quality",
-    "rule_of_law",
-    "control_of_corruption",
-)
-_CARBON = ("co2_megatonnes", "co2_per_gdp")
+_RATIOS = get_args(RatioIndicator)
+_GOVERNANCE = get_args(GovernanceIndicator)
 _TREND_YEARS = 4
 
 
@@ -40,7 +33,7 @@ def country_profiles(
 
 
 def _profile(series: Mapping[str, Mapping[int, float]], weights: ScoreWeights) -> Profile | str:
-    if missing := [name for name in (*_RATIOS, *_GOVERNANCE, *_CARBON) if name not in series]:
+    if missing := [name for name in get_args(Indicator) if name not in series]:
         return f"no {', '.join(missing)}"
     newest = {name: by_year[max(by_year)] for name, by_year in series.items()}
     intensity = series["co2_per_gdp"]

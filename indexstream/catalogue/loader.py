@@ -1,6 +1,5 @@
 """Reading and checking definition files."""
 
-import argparse
 import os
 import tomllib
 from collections.abc import Iterable, Iterator
@@ -22,16 +21,6 @@ MAX_DEFINITION_BYTES = 900_000
 _FAMILIES = sorted(str(kind.__struct_config__.tag) for kind in get_args(AnyDefinition))
 #: What names one index only, and so is not handed on to an index with another id.
 _IDENTIFIERS = ("name", "isin", "ric")
-
-
-def add_definition_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--definition",
-        action="append",
-        default=[],
-        metavar="FILE_OR_DIR",
-        help="your own index definitions, in TOML (can be repeated)",
-    )
 
 
 def load_definitions(paths: Iterable[AnyPath] = ()) -> dict[str, AnyDefinition]:

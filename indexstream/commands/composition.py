@@ -13,8 +13,9 @@ from engine.bonds.timetable import Timetable
 from engine.families import calculator_for
 from engine.holiday_rules import FIRST_YEAR, LAST_YEAR
 from engine.market import Market
-from indexstream.catalogue import add_definition_flag, find_definition
+from indexstream.catalogue import find_definition
 from indexstream.commands.file_arguments import add_paths, iso_date
+from indexstream.commands.options import add_definition_flag
 from indexstream.delivery.tables import cell
 from indexstream.files import FoundFacts, read_options
 from indexstream.progress import note

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 import msgspec
 
 from indexstream.archive import add_archive_flag, explain_close
-from indexstream.catalogue import add_definition_flag
 from indexstream.commands.file_arguments import add_paths, calculation_of, iso_date, whole_number
+from indexstream.commands.options import add_definition_flag
 from indexstream.text_tables import aligned
 from schemas.base import IndexstreamError
 from schemas.explanation import Contribution, ExplainedClose

@@ -8,7 +8,8 @@ from pathlib import Path
 from engine.holiday_rules import FIRST_YEAR, LAST_YEAR
 from engine.market import Market
 from indexstream.calculation import Calculation
-from indexstream.catalogue import add_definition_flag, find_definition
+from indexstream.catalogue import find_definition
+from indexstream.commands.options import add_definition_flag
 from indexstream.files import FoundFacts, add_read_flags, read_options
 from schemas.base import IndexstreamError
 

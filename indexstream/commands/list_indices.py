@@ -2,7 +2,8 @@
 
 import argparse
 
-from indexstream.catalogue import add_definition_flag, load_definitions
+from indexstream.catalogue import load_definitions
+from indexstream.commands.options import add_definition_flag
 from indexstream.text_tables import aligned
 
 

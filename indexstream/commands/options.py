@@ -1,4 +1,4 @@
-"""Flags that default to INDEXSTREAM_* variables, and the Kafka flags that commands share."""
+"""Flags that default to INDEXSTREAM_* variables, and those that commands share."""
 
 import argparse
 import dataclasses
@@ -46,6 +46,17 @@ def add_flag(parser: argparse._ActionsContainer, flag: str, *, help: str, **opti
     if repeats:
         options["action"] = _ReplaceDefault
     parser.add_argument(flag, help=f"{help} [{variable}]", **options)
+
+
+def add_definition_flag(parser: argparse.ArgumentParser) -> None:
+    add_flag(
+        parser,
+        "--definition",
+        action="append",
+        default=[],
+        metavar="FILE_OR_DIR",
+        help="your own index definitions, in TOML (can be repeated)",
+    )
 
 
 def _variable_of(name: str) -> str:

@@ -14,10 +14,9 @@ from typing import Any
 
 import msgspec
 
-from indexstream.catalogue import add_definition_flag
 from indexstream.commands.file_arguments import add_paths, iso_date
-from indexstream.commands.options import add_kafka_flags, kafka_settings
-from indexstream.delivery.tables import write_table
+from indexstream.commands.options import add_definition_flag, add_kafka_flags, kafka_settings
+from indexstream.delivery.tables import replacing, write_table
 from indexstream.files import read_inputs, read_options
 from indexstream.progress import note
 from indexstream.replaying import Replay
@@ -102,15 +101,14 @@ def _write_closes(path: Path, closes: Sequence[Close]) -> None:
 
 async def _write_ticks(path: Path, settings: Settings) -> int:
     """Streamed, since a day has 50,000 ticks an index. No column of a tick is free text."""
-    count, draft = 0, path.with_name(f".{path.name}.part")
-    with draft.open("w", newline="") as file:
+    count = 0
+    with replacing(path) as draft, draft.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(_TICK_COLUMNS)
         async for tick in _outputs(settings, "ticks"):
             time = tick.time.isoformat().replace("+00:00", "Z")
             writer.writerow((tick.index, time, tick.level, tick.sequence, tick.change, tick.status))
             count += 1
-    draft.replace(path)
     return count
 
 

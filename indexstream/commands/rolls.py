@@ -6,8 +6,9 @@ import sys
 
 from engine.calendars import calendar_subjects
 from engine.trend.rolls import rolls_between
-from indexstream.catalogue import add_definition_flag, find_definition, load_definitions
+from indexstream.catalogue import find_definition, load_definitions
 from indexstream.commands.file_arguments import add_paths, add_range, market_for_range
+from indexstream.commands.options import add_definition_flag
 from schemas.base import IndexstreamError
 from schemas.trend import FuturesChain, TrendDefinition
 

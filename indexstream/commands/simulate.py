@@ -3,8 +3,9 @@
 import argparse
 from pathlib import Path
 
-from indexstream.catalogue import add_definition_flag, load_definitions
+from indexstream.catalogue import load_definitions
 from indexstream.commands.file_arguments import whole_number
+from indexstream.commands.options import add_definition_flag
 from indexstream.files import write_inputs
 from indexstream.files.reading import SIMULATION_MANIFEST
 from indexstream.progress import note, track

@@ -4,7 +4,12 @@ import argparse
 import asyncio
 
 from indexstream.commands.file_arguments import whole_number
-from indexstream.commands.options import add_flag, add_kafka_flags, kafka_settings
+from indexstream.commands.options import (
+    add_definition_flag,
+    add_flag,
+    add_kafka_flags,
+    kafka_settings,
+)
 from indexstream.selection import select_definitions
 from schemas.base import IndexstreamError
 from schemas.journal import Rules
@@ -15,14 +20,7 @@ from streams.worker import Worker
 
 def configure(parser: argparse.ArgumentParser) -> None:
     usual = Rules()
-    add_flag(
-        parser,
-        "--definition",
-        action="append",
-        default=[],
-        metavar="FILE_OR_DIR",
-        help="your own index definitions, in TOML (can be repeated)",
-    )
+    add_definition_flag(parser)
     add_flag(
         parser, "--index", action="append", default=[], metavar="ID", help="run only these indices"
     )
