@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from random import Random
 
 import msgspec
+import numpy as np
 
 from benchmarks.measures import measure, peak_megabytes
 from benchmarks.workload import Baskets
@@ -22,21 +23,18 @@ CASES = {
     "days": ((50, 500, 25), (50, 500, 250)),
 }
 TICKS = 20
+REPEATS = 3
 
 
 def run():
     rows = []
     for name, cases in CASES.items():
-        (seconds, megabytes), (more_seconds, more_megabytes) = map(_in_fresh_process, cases)
-        times, sizes = [seconds, more_seconds], [megabytes, more_megabytes]
-        rows += [
-            measure(
-                f"10 times the {name}: time", times[1] / times[0], "times", most=12, runs=times
-            ),
-            measure(
-                f"10 times the {name}: memory", sizes[1] / sizes[0], "times", most=12, runs=sizes
-            ),
-        ]
+        # By repeat, then by case: seconds and megabytes.
+        runs = np.array([[_in_fresh_process(case) for case in cases] for _ in range(REPEATS)])
+        small, large = np.median(runs, axis=0)
+        for column, cost in enumerate(("time", "memory")):
+            title, ratio = f"10 times the {name}: {cost}", large[column] / small[column]
+            rows.append(measure(title, ratio, "times", most=12, runs=runs[..., column].tolist()))
     return rows
 
 
