@@ -212,9 +212,9 @@ async def catalogue(settings, folder, seconds=200):
     late = [1000 * (watch.closes.get((i, str(today)), np.inf) - at) for i, at in due.items()]
     return [
         measure("catalogue: ticks missing", seconds - len(delays), "ticks", most=0),
-        measure("catalogue: tick delay, median", np.median(delays), "ms"),
+        measure("catalogue: tick delay, median", np.median(delays), "ms", runs=delays.tolist()),
         measure("catalogue: tick delay, p99", np.percentile(delays, 99), "ms", most=20),
-        measure("one bare Kafka transaction, median", np.median(floor), "ms"),
+        measure("one bare Kafka transaction, median", np.median(floor), "ms", runs=floor),
         measure("one bare Kafka transaction, p99", np.percentile(floor, 99), "ms"),
         measure(f"catalogue: latest of {len(late)} closes", max(late), "ms", most=250, runs=late),
         measure("catalogue: CPU of the worker", share, "% of a core"),
